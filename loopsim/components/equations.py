@@ -7,7 +7,8 @@ from typing import TypeVar
 
 from loopsim.components.base import Circuit
 from loopsim.components.imperfections import BRAKING_TIME
-from loopsim.components.ledger import Delay, Event, Junction, Ledger, Link, Memory, Reading, State, Watch, symbol
+from loopsim.components.ledger import Delay, Event, Junction, Ledger, Link, Memory, Reading, State, Watch
+from loopsim.physics.expressions import symbol
 from loopsim.physics.maths import Value, where
 from loopsim.units.measures import TEMPERATURE
 
@@ -40,7 +41,7 @@ class Equations:
 
         An `integrator` has no rest of its own. Outside a loop it starts at its `guess`.
         """
-        state = State(self._owner, symbol(self._owner, size), scale, guess, "integrator" if integrator else "lag")
+        state = State(self._owner, symbol(size), scale, guess, "integrator" if integrator else "lag")
         self._ledger.states.append(state)
         return state.symbol
 
@@ -78,7 +79,7 @@ class Equations:
             # Only states have a history. A lag's state, plus its rate times its time constant, gives its input back.
             lead = dead_time / 20
             value = self.lag(value, lead, scale=scale / 10)
-        delay = Delay(self._owner, value, dead_time, lead, symbol("offset"), symbol("weight"))
+        delay = Delay(self._owner, value, dead_time, lead, symbol(), symbol())
         self._ledger.delays.append(delay)
         return delay.offset + delay.weight * value
 
@@ -87,14 +88,14 @@ class Equations:
 
         `push` is a function of that output, and is positive while the controller wants more.
         """
-        state = State(self._owner, symbol(self._owner), 1.0, 0.5, "control")
+        state = State(self._owner, symbol(), 1.0, 0.5, "control")
         state.rate = where(self.settling, push(state.symbol), 0.0)
         self._ledger.states.append(state)
         return where(self.settling, state.symbol, output)
 
     def memory(self) -> Value:
         """A number that only events change. It starts at zero, or at what `remember` says."""
-        memory = Memory(self._owner, symbol(self._owner))
+        memory = Memory(self._owner, symbol())
         self._ledger.memories.append(memory)
         return memory.symbol
 
@@ -121,7 +122,7 @@ class Equations:
 
     def timetable(self, attribute: str) -> Value:
         """The present value of the `Timetable` in that attribute of the component."""
-        piece = symbol(self._owner, 3)
+        piece = symbol(3)
         self._ledger.readings.append(Reading(self._owner, attribute, piece))
         return piece[0] + piece[1] * (self._ledger.time - piece[2])
 
@@ -147,7 +148,7 @@ class Equations:
             temperature = Equations(self._ledger, name, self._circuits).water_temperature(name)
             # A node forgets an error within a millisecond, so it may err by more than the water around it.
             self._ledger.states[-1].leeway = 100.0
-            junctions[name] = Junction(name, self._circuits[name], symbol("pressure"), temperature, symbol("supply"))
+            junctions[name] = Junction(name, self._circuits[name], symbol(), temperature, symbol())
         return junctions[name]
 
     def elevation(self, node: str) -> Value:
@@ -160,12 +161,12 @@ class Equations:
     def link_to_store(self, node: str, pressure: Value, temperature: Value) -> Link:
         """A way from a node to water that the component holds at this pressure and temperature."""
         start, name = self.node(node), f"{self._owner}.{len(self._ledger.junctions)}"
-        store = Junction(name, start.circuit, symbol("pressure"), temperature, symbol("supply"), pressure, mixes=False)
+        store = Junction(name, start.circuit, symbol(), temperature, symbol(), pressure, mixes=False)
         self._ledger.junctions[name] = store
         return self._link(start, store)
 
     def _link(self, start: Junction, end: Junction) -> Link:
-        link = Link(self._owner, start, end, symbol(self._owner))
+        link = Link(self._owner, start, end, symbol())
         self._ledger.links.append(link)
         return link
 

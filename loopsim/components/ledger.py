@@ -5,18 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Literal
 
-import casadi
-
 from loopsim.components.base import Circuit
-from loopsim.physics.expressions import quick
+from loopsim.physics.expressions import symbol
 from loopsim.physics.maths import Value, maximum, minimum, where
 
 # Flows below this, in kg/s, carry no heat. The seepage of a tight valve would otherwise warm a dead leg in the end.
 _STILL_BELOW = 1e-7
-
-
-def symbol(name: str, size: int = 1) -> Value:
-    return quick(casadi.SX.sym(name, size))
 
 
 def carried(mass_flow: Value) -> Value:
@@ -147,9 +141,9 @@ class Link:
 class Ledger:
     """Everything that a plant's components have stated. `unknowns` are symbols that stand for other expressions."""
 
-    time: Value = field(default_factory=lambda: symbol("time"))
-    settling: Value = field(default_factory=lambda: symbol("settling"))
-    starting: Value = field(default_factory=lambda: symbol("starting"))
+    time: Value = field(default_factory=symbol)
+    settling: Value = field(default_factory=symbol)
+    starting: Value = field(default_factory=symbol)
     clock_is_read: bool = False
     states: list[State] = field(default_factory=list)
     memories: list[Memory] = field(default_factory=list)
@@ -166,5 +160,5 @@ class Ledger:
     def sum(self, name: str) -> tuple[Value, list[Value]]:
         """The symbol of a sum to which any component can add, and its terms so far."""
         if name not in self.sums:
-            self.sums[name] = (symbol(name), [])
+            self.sums[name] = (symbol(), [])
         return self.sums[name]

@@ -14,7 +14,7 @@ from loopsim.engine.kernels import column, dependencies
 from loopsim.engine.network import Network
 from loopsim.engine.parts import Part
 from loopsim.errors import Fault, InputError
-from loopsim.physics.expressions import quick
+from loopsim.physics.expressions import expression, quick
 from loopsim.physics.maths import Value
 
 # Pressures and flows follow at once. A signal that reads them and acts back on them does so through this lag, in s.
@@ -55,7 +55,7 @@ class Assembly:
         pairs += ledger.unknowns + [(total, sum(terms, 0.0)) for total, terms in ledger.sums.values()]
         self._wires = [wire for wire, _, _ in wired]
         self._symbols = [stand_in for stand_in, _ in pairs]
-        self._meanings = [casadi.SX(meaning) for _, meaning in pairs]
+        self._meanings = [expression(meaning) for _, meaning in pairs]
         self._order = self._sort()
 
     def _sort(self) -> list[int]:

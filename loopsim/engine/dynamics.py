@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from typing import TYPE_CHECKING
 
 import casadi
-import numpy as np
 
-from loopsim.engine.kernels import column, compiled
-from loopsim.engine.network import LEAST_SLOPE
+from loopsim.engine.kernels import NOTHING, column, compiled, squares
+from loopsim.engine.native import native
 
 if TYPE_CHECKING:
     from loopsim.engine.model import Model
@@ -21,43 +21,36 @@ _RUNAWAY = 1e50
 class Dynamics:
     """Each function takes the values, and the `constants` that follow from the parameters among them.
 
-    `refined` ones work out those, and any expression that repeats, only once. They give the same numbers to the last
-    bit, and take a quarter less time, but far longer to make.
+    - `step`: one Newton step of the network. It gives the new unknowns, and the step's measure.
+    - `rates`: those of the states, and a number that passes 1 if any of them runs away.
+    - `derivatives`, for a large plant: the model's.
+    - `jacobian`, for a small one: of the rates by the states with the network kept in balance, row by row.
+
+    `refined` ones work out the constants, and any expression that repeats, only once, and run as machine code where
+    they can. They give the same numbers to the last bit in an eighth of the time, but take far longer to make.
     """
 
     def __init__(self, model: Model, *, refined: bool) -> None:
-        self._model, self.refined = model, refined
-        rates, slopes = model.expressions["rates"], model.expressions["slopes"]
-        results = [*model.newton_step, rates, casadi.sumsqr(rates) / _RUNAWAY**2, model.derivatives[0], slopes]
-        self.constants: Any = None
-        self._arguments = [model.variables, casadi.SX(0, 1)]
-        # Simplifying an expression that is built again would change how it is rounded.
-        simplifying = casadi.GlobalOptions.getSimplificationOnTheFly()
-        casadi.GlobalOptions.setSimplificationOnTheFly(simplifying and not refined)
-        try:
+        self.refined, self.constants = refined, None
+        rates, arguments = model.expressions["rates"], [model.variables, NOTHING]
+        name, matrix = ("jacobian", model.jacobian) if model.is_small else ("derivatives", model.derivatives[0])
+        results = [*model.newton_step, rates, squares(rates) / _RUNAWAY**2, matrix]
+        with _unsimplified() if refined else nullcontext():
             if refined and model.parameters.stop > model.parameters.start:
                 results, symbols, constants = casadi.extract_parametric(results, model.variables[model.parameters])
-                self.constants, self._arguments[1] = compiled([model.variables], column(constants)), column(symbols)
-            self.step = compiled(self._arguments, *results[:2], merged=refined)
-            """One Newton step of the network: the new unknowns, and the step's measure."""
-            self.rates = compiled(self._arguments, *results[2:4], merged=refined)
-            """The states' rates, and a number that passes 1 if any of them runs away."""
-            self.derivatives = compiled(self._arguments, *results[4:], merged=refined)
-            """The model's derivatives, and the links' slopes."""
-        finally:
-            casadi.GlobalOptions.setSimplificationOnTheFly(simplifying)
+                self.constants, arguments[1] = compiled([model.variables], column(constants)), column(symbols)
+            groups = {"step": results[:2], "rates": results[2:4], name: results[4:]}
+            self.functions = {name: compiled(arguments, *group, merged=refined) for name, group in groups.items()}
+        if refined:
+            self.functions = {name: native(function) or function for name, function in self.functions.items()}
 
-    @cached_property
-    def jacobian(self) -> Any:
-        """Of the rates by the states, with the network kept in balance: a full matrix, row by row."""
-        model = self._model
-        _, rows, columns = model.derivatives
-        count, arguments = len(model.cells), [casadi.MX.sym("values", each.numel()) for each in self._arguments]
-        whole, slopes = self.derivatives(*arguments)
-        matrix = whole[:count, :count]
-        if acting := np.unique(columns[(rows >= count) & (columns < count)]).tolist():
-            slopes = casadi.if_else(casadi.fabs(slopes) < LEAST_SLOPE, LEAST_SLOPE, slopes)
-            changes = model.network.correction.map(len(acting))(slopes, casadi.densify(whole[count:, acting]))
-            matrix[:, acting] += whole[:count, count:] @ changes
-        matrix = casadi.if_else(casadi.fabs(matrix) < casadi.inf, matrix, 0)
-        return casadi.Function("jacobian", arguments, [casadi.densify(matrix.T)])
+
+@contextmanager
+def _unsimplified() -> Iterator[None]:
+    """Simplifying an expression that is built again would change how it is rounded."""
+    simplifying = casadi.GlobalOptions.getSimplificationOnTheFly()
+    casadi.GlobalOptions.setSimplificationOnTheFly(False)
+    try:
+        yield
+    finally:
+        casadi.GlobalOptions.setSimplificationOnTheFly(simplifying)

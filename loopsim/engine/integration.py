@@ -48,7 +48,7 @@ def integrate(plant: Plant, duration: float, tolerance: float, progress: Progres
             raise
         finally:
             run.usual.close()
-            plant.model.steps_taken += run.history.count
+            plant.model.steps_taken += run.history.count - run.counted
     trajectory = run.trajectory()
     trajectory.require()
     return trajectory
@@ -74,13 +74,13 @@ class _Run:
         self.solver: Solver | None = None
         self.most_steps = min(_MOST_STEPS, _MOST_NUMBERS // len(plant.states))
         self.trouble: SimulationError | None = None
-        self.last_jacobian = self.next_check = 0
+        self.last_jacobian = self.next_check = self.counted = 0
         self.jacobian_step = -1
         self.matrix: Any = None
 
     def _rates(self) -> Callable[[float, Array], Array]:
         plant, read = self.plant, self.delays.read if self.delays.lines else None
-        states, step, find_rates, result = plant.states, plant.step.run, plant.find_rates.run, plant.rates
+        states, step, find_rates, result = plant.states, plant.step, plant.find_rates, plant.rates
         # This is the innermost loop, and memory views are quicker than arrays for so few numbers.
         arrays = (plant.values, plant.measure, plant.runaway, plant.unknowns, plant.improved)
         views: list[Any] = [array.data for array in arrays]
@@ -93,10 +93,10 @@ class _Run:
             if read:
                 read(time)
             for _ in (1, 2, 3, 4, 5, 6):
-                step()
+                step.run()
                 unknowns[:] = improved
                 if measure[0] <= 1.0:
-                    find_rates()
+                    find_rates.run()
                     if runaway[0] < 1.0:
                         return result
                     break
@@ -218,6 +218,8 @@ class _Run:
     def _check_in(self, time: float, states: Array) -> None:
         self.next_check += max(10, min(256, 100_000 // len(states)))
         self.trouble = None
+        self.plant.count_steps(self.history.count - self.counted)
+        self.counted = self.history.count
         if self.history.unpacked > min(_PACKED_STEPS, _PACKED_NUMBERS // len(states)):
             self.history.pack(max((dead_time for _, dead_time, _ in self.delays.lines), default=0.0))
         if self.progress:

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from loopsim.engine.kernels import Array, Bound
+from loopsim.engine.kernels import Array
 from loopsim.engine.network import LEAST_SLOPE
 from loopsim.engine.plant import Plant
-
-MOST_DENSE = 200
-"""Up to this many states, full matrices are faster."""
 
 Solver = Callable[[Array], Array]
 
@@ -23,11 +21,14 @@ class DenseJacobian:
 
     def __init__(self, plant: Plant) -> None:
         self._count = count = len(plant.states)
-        self._kernel = Bound(plant.dynamics.jacobian, *plant.arguments)
-        self.matrix = self._kernel.results[0].reshape(count, count)
+        self._kernel = plant.dynamic("jacobian")
+        self._entries = self._kernel.results[0]
+        self.matrix = self._entries.reshape(count, count)
 
     def update(self) -> Array:
         self._kernel.run()
+        if not math.isfinite(self._entries.dot(self._entries)):
+            np.nan_to_num(self._entries, copy=False, posinf=0.0, neginf=0.0)
         return self.matrix
 
     def diagonal(self) -> Array:
@@ -47,7 +48,7 @@ class SparseJacobian:
 
     def __init__(self, plant: Plant) -> None:
         model = plant.model
-        self._derivatives, self._pattern = Bound(plant.dynamics.derivatives, *plant.arguments), model.pattern
+        self._derivatives, self._pattern = plant.dynamic("derivatives"), model.pattern
         self._count, links = len(model.cells), len(model.network.links)
         # A trace of resistance in each link, and of leakage at each node, keeps trapped water from being singular.
         self._traces = np.r_[np.full(links, LEAST_SLOPE), np.full(len(plant.unknowns) - links, 1e-16)]
@@ -78,4 +79,4 @@ class SparseJacobian:
 
 
 def jacobian_of(plant: Plant) -> DenseJacobian | SparseJacobian:
-    return DenseJacobian(plant) if len(plant.states) <= MOST_DENSE else SparseJacobian(plant)
+    return DenseJacobian(plant) if plant.model.is_small else SparseJacobian(plant)

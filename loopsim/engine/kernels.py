@@ -9,24 +9,30 @@ import casadi
 import numpy as np
 from numpy.typing import NDArray
 
-from loopsim.physics.expressions import quick
+from loopsim.engine.native import Native
+from loopsim.physics.expressions import quick, vertcat
 from loopsim.physics.maths import Value
 
 Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 
 _BATCH = 256
-_NOTHING = casadi.SX(0, 1)
+NOTHING = casadi.SX(0, 1)
 
 
 def column(parts: Sequence[Value]) -> Value:
     """Numbers and expressions, stacked."""
-    stacked = casadi.vertcat(_NOTHING, *parts)
+    stacked = vertcat(*parts) if parts else NOTHING
     return quick(stacked if stacked.is_dense() else casadi.densify(stacked))
 
 
 def entries(stacked: Value) -> list[Value]:
-    return [quick(entry) for entry in casadi.vertsplit(stacked)] if stacked.numel() else []
+    return [quick(entry) for entry in stacked.elements()]
+
+
+def squares(stacked: Value) -> Value:
+    """The sum of the squares of a column's entries."""
+    return quick(casadi.sumsqr(stacked))
 
 
 def compiled(arguments: Sequence[Value], *results: Value, merged: bool = False) -> Any:
@@ -46,11 +52,17 @@ class Bound:
     """A function tied to its arrays. `run()` reads the arguments as they are now, and overwrites `results`."""
 
     def __init__(self, function: Any, *arguments: Array) -> None:
-        self.arguments = arguments
-        self.results = [np.zeros(function.nnz_out(index)) for index in range(function.n_out())]
-        self._function = function
-        self._buffer, run = function.buffer()
-        self.run: Callable[[], None] = run
+        self.results = [np.zeros(size) for size in _result_sizes(function)]
+        self.run: Callable[[], None]
+        self.tie(function, *arguments)
+
+    def tie(self, function: Any, *arguments: Array) -> None:
+        """From now on, this function fills the same `results`."""
+        self._function, self._arguments = function, arguments
+        if isinstance(function, Native):
+            self.run = function.tied(*arguments, *self.results)
+            return
+        self._buffer, self.run = function.buffer()
         for setter, arrays in ((self._buffer.set_arg, arguments), (self._buffer.set_res, self.results)):
             for index, array in enumerate(arrays):
                 if array.size:
@@ -61,14 +73,19 @@ class Bound:
         return self.results[0]
 
 
+def _result_sizes(function: Any) -> list[int]:
+    return function.result_sizes if isinstance(function, Native) else [*map(function.nnz_out, range(function.n_out()))]
+
+
 class Batch:
     """Evaluates expressions at many points. Each point is a row that holds only the `needed` variables."""
 
     def __init__(self, expressions: Value, variables: Value) -> None:
         self.needed = np.unique(np.append(dependencies(expressions, variables)[1], 0))
         self._width = expressions.numel()
-        self._function = compiled([variables[self.needed.tolist()]], expressions).map(_BATCH)
-        self._is_last_variable = self._width == 1 and casadi.is_equal(expressions, variables[int(self.needed[-1])])
+        self._is_last_variable = self._width == 1 and expressions.is_symbolic()
+        if not self._is_last_variable:
+            self._function = compiled([variables[self.needed.tolist()]], expressions).map(_BATCH)
 
     def __call__(self, points: Array) -> Array:
         if self._is_last_variable:

@@ -12,18 +12,22 @@ from typing import Any
 import casadi
 import numpy as np
 
-from loopsim.components.ledger import Ledger, State, symbol
+from loopsim.components.ledger import Ledger, State
 from loopsim.engine.assembly import Assembly
 from loopsim.engine.dynamics import Dynamics
 from loopsim.engine.influence import Influence
 from loopsim.engine.kernels import Batch, Indices, column, compiled, dependencies
+from loopsim.engine.network import LEAST_SLOPE
 from loopsim.engine.parts import Part
 from loopsim.engine.sparsity import Pattern, derivatives_of
-from loopsim.physics.expressions import quick
-from loopsim.physics.maths import Value, clip, where
+from loopsim.physics.expressions import quick, symbol
+from loopsim.physics.maths import Value, absolute, clip, where
 
 TIME, SETTLING, STARTING, CAUTION, UNLIMITED = range(5)
-_STEPS_THAT_REPAY_REFINING = 4000
+MOST_DENSE = 200
+"""Up to this many states, full matrices are faster."""
+
+_STEPS_THAT_REPAY_REFINING = 8000
 _KEPT_MODELS = 16
 _models: OrderedDict[Hashable, Model] = OrderedDict()
 _lock = Lock()
@@ -47,8 +51,8 @@ class Model:
         self.ledger = ledger = assembly.ledger
         self.network = network = assembly.network
         if not ledger.states:
-            ledger.states.append(State("run", symbol("idle"), 1.0, 0.0, rate=0.0))
-        caution, unlimited = symbol("caution"), symbol("unlimited")
+            ledger.states.append(State("run", symbol(), 1.0, 0.0, rate=0.0))
+        caution, unlimited = symbol(), symbol()
         blocks = [
             column([ledger.time, ledger.settling, ledger.starting, caution, unlimited]),
             column([state.symbol for state in ledger.states]),
@@ -64,6 +68,7 @@ class Model:
             slice(*ends) for ends in pairwise(accumulate((block.numel() for block in blocks), initial=0))
         )
         self.cells = cells = [state for state in ledger.states for _ in range(state.symbol.numel())]
+        self.is_small = len(cells) <= MOST_DENSE
         self.scales = np.array([state.scale for state in cells])
         self.leeways = np.array([state.leeway for state in cells])
         self.waters = np.array([state.role == "water" for state in cells])
@@ -142,6 +147,19 @@ class Model:
         matrix = derivatives_of(equations, self.variables[self.states.start : self.unknowns.stop])
         rows, columns = (np.array(indices, np.intp) for indices in matrix.sparsity().get_triplet())
         return matrix, rows, columns
+
+    @cached_property
+    def jacobian(self) -> Value:
+        """The transpose of the rates' derivatives by the states, with the network kept in balance."""
+        whole, rows, columns = self.derivatives
+        count, whole = len(self.cells), quick(whole)
+        matrix = whole[:count, :count]
+        if acting := sorted(set(columns[(rows >= count) & (columns < count)].tolist())):
+            slopes = self.expressions["slopes"]
+            slopes = where(absolute(slopes) < LEAST_SLOPE, LEAST_SLOPE, slopes)
+            changes = self.network.correction(slopes, whole[count:, acting])
+            matrix[:, acting] += whole[:count, count:] @ changes
+        return casadi.densify(matrix.T)
 
     @cached_property
     def pattern(self) -> Pattern:

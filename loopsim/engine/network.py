@@ -7,8 +7,9 @@ from collections import defaultdict
 
 import casadi
 
-from loopsim.components.ledger import Junction, Ledger, Link, carried, symbol
+from loopsim.components.ledger import Junction, Ledger, Link, carried
 from loopsim.engine.kernels import column, compiled, entries
+from loopsim.physics.expressions import symbol
 from loopsim.physics.fluids import Liquid
 from loopsim.physics.maths import Value, absolute, maximum, where
 from loopsim.units.spelling import GRAVITY
@@ -53,7 +54,7 @@ class Network:
         conductances, so an open pipe between two tight valves keeps its accuracy.
         """
         count = len(self.links)
-        slopes, residuals = symbol("slope", count), symbol("residual", count + len(self.free))
+        slopes, residuals = symbol(count), symbol(count + len(self.free))
         index = {node: number for number, node in enumerate(self.free)}
         conductances = 1 / slopes
         driven = entries(conductances * residuals[:count]) if count else []

@@ -8,7 +8,7 @@ from typing import Any
 
 from loopsim.components.base import Component, attribute
 from loopsim.components.keys import Input, Source
-from loopsim.components.ledger import symbol
+from loopsim.physics.expressions import symbol
 from loopsim.physics.maths import Value
 
 
@@ -51,7 +51,7 @@ class Part:
         """A copy with symbols for its numbers, which are added to `parameters`, and its inputs with their sources."""
 
         def parameter(_: float) -> Value:
-            parameters.append(symbol("parameter"))
+            parameters.append(symbol())
             return parameters[-1]
 
         twin = copy.copy(self.component)
@@ -60,6 +60,6 @@ class Part:
         for key, declared in twin.declared_keys().items():
             value = getattr(twin, attribute(key))
             if isinstance(declared, Input) and value is not None:
-                inputs[key] = (symbol(key), value) if isinstance(value, Source) else (value, None)
+                inputs[key] = (symbol(), value) if isinstance(value, Source) else (value, None)
                 setattr(twin, attribute(key), inputs[key][0])
         return twin, inputs

@@ -32,9 +32,9 @@ class Plant:
         self.offsets, self.weights = values[model.offsets], values[model.weights]
         components = {part.component.name: part.component for part in parts}
         self.timetables: list[Timetable] = [getattr(components[r.owner], r.attribute) for r in model.ledger.readings]
-        self.dynamics = dynamics = model.dynamics()
-        self.arguments = values, Bound(dynamics.constants, values)() if dynamics.constants else np.zeros(0)
-        self.step, self.find_rates = Bound(dynamics.step, *self.arguments), Bound(dynamics.rates, *self.arguments)
+        self._dynamic: dict[str, Bound] = {}
+        self._take_dynamics()
+        self.step, self.find_rates = self.dynamic("step"), self.dynamic("rates")
         (self.improved, self.measure), (self.rates, self.runaway) = self.step.results, self.find_rates.results
         self.unsettled: str | None = None
         self._kernels: dict[tuple[str, ...], Bound] = {}
@@ -42,6 +42,24 @@ class Plant:
     @property
     def time(self) -> float:
         return float(self.values[TIME])
+
+    def _take_dynamics(self) -> None:
+        self.dynamics = dynamics = self.model.dynamics()
+        self._arguments = self.values, Bound(dynamics.constants, self.values)() if dynamics.constants else np.zeros(0)
+        for name, kernel in self._dynamic.items():
+            kernel.tie(dynamics.functions[name], *self._arguments)
+
+    def dynamic(self, name: str) -> Bound:
+        """One of the `dynamics`."""
+        if name not in self._dynamic:
+            self._dynamic[name] = Bound(self.dynamics.functions[name], *self._arguments)
+        return self._dynamic[name]
+
+    def count_steps(self, steps: int) -> None:
+        """Notes a solver's steps, and goes over to faster dynamics once the model has taken enough of them."""
+        self.model.steps_taken += steps
+        if self.model.dynamics() is not self.dynamics:
+            self._take_dynamics()
 
     def kernel(self, *names: str) -> Bound:
         if names not in self._kernels:

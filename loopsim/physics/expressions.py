@@ -12,7 +12,9 @@ from typing import Any
 import casadi
 
 _SX, _binary, _unary = casadi.SX, casadi.SX.binary, casadi.SX.unary
-_constant = lru_cache(maxsize=1024)(_SX)
+_constant = lru_cache(maxsize=1024)(lambda number: _SX(float(number)))
+_NUMBERS = (float, int)
+_spare_symbols: list[Any] = []
 
 
 def quick(expression: Any) -> Any:
@@ -21,13 +23,30 @@ def quick(expression: Any) -> Any:
     return expression
 
 
+def symbol(size: int = 1) -> Any:
+    """A new unknown, or a column of them. Single ones are made in dozens, which is quicker."""
+    if size != 1:
+        return quick(_SX.sym("row", size))
+    try:
+        return quick(_spare_symbols.pop())
+    except IndexError:
+        first, *others = _SX.sym("x", 48).elements()
+        _spare_symbols.extend(others)
+        return quick(first)
+
+
+def expression(value: Any) -> Any:
+    """A number or an expression, as an expression."""
+    return value if isinstance(value, _SX) else _constant(value) if isinstance(value, _NUMBERS) else _SX(value)
+
+
 def _of_one(code: int) -> Callable[[Any], Any]:
     return lambda x: quick(_unary(code, x))
 
 
 def _of_two(code: int) -> Callable[[Any, Any], Any]:
     def operation(x: Any, y: Any) -> Any:
-        result = _binary(code, _constant(x) if type(x) is float else x, _constant(y) if type(y) is float else y)
+        result = _binary(code, _constant(x) if type(x) in _NUMBERS else x, _constant(y) if type(y) in _NUMBERS else y)
         result.__class__ = Expression
         return result
 
@@ -50,7 +69,7 @@ class Expression(casadi.SX):  # type: ignore[misc]
     __neg__ = _of_one(casadi.OP_NEG)
 
     def __getitem__(self, index: Any) -> Any:
-        return quick(super().__getitem__(index))
+        return quick(self.get(False, *index) if type(index) is tuple else self.get(False, index))
 
 
 fabs, exp, expm1, floor, log, sqrt = (
@@ -65,7 +84,7 @@ def if_else(condition: Any, then: Any, otherwise: Any) -> Any:
 
 
 def vertcat(*parts: Any) -> Any:
-    return quick(casadi.vertcat(*parts))
+    return quick(casadi.vcat([expression(part) for part in parts]) if len(parts) != 1 else expression(parts[0]))
 
 
 def mmin(row: Any) -> Any:

@@ -21,7 +21,8 @@ from loopsim.scenario.examples import example_path
 
 ERROR, BAND = 0.002, 15.0
 TOLERANCES = [float(f"{step}e-{power}") for power in range(3, 10) for step in (3, 1)]
-HEATER = loopsim.example("air-heater")
+HEATER_FILE = example_path("air-heater")
+HEATER = loopsim.load(HEATER_FILE)
 
 
 def held_to(run, reference):
@@ -54,7 +55,7 @@ def rerun(tolerance, scenario=HEATER):
 
 def from_file(tolerance):
     model._models.clear()
-    return rerun(tolerance, loopsim.load(example_path("air-heater")))
+    return rerun(tolerance, loopsim.load(HEATER_FILE))
 
 
 def heater():

@@ -1,30 +1,23 @@
+from collections import OrderedDict
+
 import numpy as np
 import pytest
 from support import error
 
 import loopsim
-from loopsim.engine import jacobian
+from loopsim.engine import model
 
 
 @pytest.mark.parametrize(
     ("name", "signal", "tolerance"), [("air-heater", "heater.air_out", 1e-3), ("booster", "riser.pressure", 100)]
 )
 def test_the_solver_for_large_plants_agrees_with_that_for_small_ones(monkeypatch, name, signal, tolerance):
+    small = loopsim.example(name).replace({"run.duration": 400}).simulate()[signal]
+    monkeypatch.setattr(model, "MOST_DENSE", 0)
+    monkeypatch.setattr(model, "_models", OrderedDict())
     scenario = loopsim.example(name).replace({"run.duration": 400})
-    small = scenario.simulate()[signal]
-    monkeypatch.setattr(jacobian, "MOST_DENSE", 0)
     assert error(scenario.simulate()[signal], small) < tolerance
-
-
-def test_a_model_that_is_run_often_gives_the_same_numbers_to_the_last_bit():
-    scenario = loopsim.example("circuit-mixing")
-    found = []
-    for steps_taken in (0, 10**6):
-        scenario._model.steps_taken = steps_taken
-        result = scenario.simulate()
-        found.append((result._trajectory.plant.dynamics.refined, result["boiler.flow"].tolist()))
-    assert [refined for refined, _ in found] == [False, True]
-    assert found[0][1] == found[1][1]
+    assert not scenario._model.is_small
 
 
 def test_motors_in_a_large_plant_travel_at_their_own_constant_speeds():
