@@ -176,9 +176,11 @@ class Equations:
         Water that stands and exchanges no heat starts at the mean of the temperatures given for the circuit's sources.
         """
         circuit = self._circuits[node]
-        count, total = self.sum_of(f"{circuit.name}.sources"), self.sum_of(f"{circuit.name}.source_temperatures")
-        guess = where(count > 0, total / count, ROOM_TEMPERATURE)
-        state = self.state(scale=TEMPERATURE.scale, guess=guess, size=size)
+        guesses = self._ledger.still_temperatures
+        if circuit.name not in guesses:
+            count, total = self.sum_of(f"{circuit.name}.sources"), self.sum_of(f"{circuit.name}.source_temperatures")
+            guesses[circuit.name] = where(count > 0, total / count, ROOM_TEMPERATURE)
+        state = self.state(scale=TEMPERATURE.scale, guess=guesses[circuit.name], size=size)
         self._ledger.states[-1].role = "water"
         self.start(state, circuit.initial_temperature)
         return state

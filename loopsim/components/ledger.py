@@ -156,6 +156,7 @@ class Ledger:
     signals: dict[str, Value] = field(default_factory=dict)
     unknowns: list[tuple[Value, Value]] = field(default_factory=list)
     sums: dict[str, tuple[Value, list[Value]]] = field(default_factory=dict)
+    still_temperatures: dict[str, Value] = field(default_factory=dict)
 
     def sum(self, name: str) -> tuple[Value, list[Value]]:
         """The symbol of a sum to which any component can add, and its terms so far."""

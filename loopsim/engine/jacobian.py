@@ -27,7 +27,8 @@ class DenseJacobian:
 
     def update(self) -> Array:
         self._kernel.run()
-        if not math.isfinite(self._entries.dot(self._entries)):
+        # A dot product would be quicker, but wakes NumPy's threads, which then fight SciPy's for the cores.
+        if not math.isfinite(np.add.reduce(self._entries)):
             np.nan_to_num(self._entries, copy=False, posinf=0.0, neginf=0.0)
         return self.matrix
 

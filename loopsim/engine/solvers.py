@@ -16,6 +16,10 @@ Rates: TypeAlias = Callable[[float, Array], Array]
 Step: TypeAlias = tuple[float, float, Array]
 """The time reached, a width, and the states' polynomial in (t − that time) / width, with a row for each power."""
 
+# After its first step, LSODA counts down from 19 before it tries its method for stiff problems. A plant always is one.
+_COUNTDOWN, _USUAL_WAIT, _WAIT = 42, 19, 1
+# LSODA's task of taking one step, and not past the end.
+_ONE_STEP = 5
 _idle_cores: dict[int, list[Any]] = defaultdict(list)
 
 
@@ -66,19 +70,8 @@ class Lsoda(Solver):
             core = self._solver._lsoda_solver._integrator
         for array in (core.rwork, core.iwork[9:], core.state_doubles, core.state_ints):
             array.fill(0)
-        # The 5 asks for one step, and not past the end.
-        self._task = self._options["rtol"], self._options["atol"], 5
-        self._work = (
-            core.rwork,
-            core.iwork,
-            self._refresh,
-            core.call_args[6],
-            (),
-            1,
-            (),
-            core.state_doubles,
-            core.state_ints,
-        )
+        self._runner, self._tolerances = core.runner, (self._options["rtol"], self._options["atol"])
+        self._work = core.rwork, core.iwork, core.call_args[6], core.state_doubles, core.state_ints
         self._solver = self._core = core
         self._reals, self._integers = core.rwork.data, core.iwork.data
         table = core.rwork[20 : 20 + 13 * size].reshape(13, size)
@@ -94,11 +87,15 @@ class Lsoda(Solver):
         return True
 
     def step(self) -> Step | None:
-        self._states, self._time, self._status = self._core.runner(
-            self._rates, self._states, self._time, self._end, *self._task, self._status, *self._work
-        )
+        before, (rtol, atol), (rwork, iwork, kind, doubles, ints) = self._status, self._tolerances, self._work
+        self._states, self._time, self._status = self._runner(
+            self._rates, self._states, self._time, self._end, rtol, atol, _ONE_STEP, before,
+            rwork, iwork, self._refresh, kind, (), 1, (), doubles, ints,
+        )  # fmt: skip
         if self._status < 0:
             return None
+        if before == 1 and ints[_COUNTDOWN] == _USUAL_WAIT:
+            ints[_COUNTDOWN] = _WAIT
         integers = self._integers
         order, width = integers[13], self._reals[11]
         polynomial = self._tables[order].copy()
