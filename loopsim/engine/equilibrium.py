@@ -103,7 +103,9 @@ class Search:
             return
         limited, scales = plant.model.controls[index], plant.model.scales[index]
         low, high = np.where(limited, 0.0, -np.inf), np.where(limited, 1.0, np.inf)
-        radius, last, obedient = np.where(limited, 0.25, np.inf), np.zeros(len(index)), False
+        # A level needs a limit on its steps too. Where its valve is shut or wide open, Newton's step has no end.
+        radius, widest = np.where(limited, 0.25, 25 * scales), np.where(limited, 0.5, np.inf)
+        last, obedient = np.zeros(len(index)), False
         for iteration in range(400):
             at, push = states[index], plant.rates[index]
             free = ~(((at <= low) & (push <= 0)) | ((at >= high) & (push >= 0)))
@@ -121,8 +123,8 @@ class Search:
             if obedient:
                 contrary = limited & free & (step * push <= 0) & (np.abs(push) > 1e-9)
                 step[contrary] = np.sign(push[contrary])
-            turned, cut = limited & (step * last < 0), limited & (np.abs(step) > radius)
-            radius = np.where(turned, radius / 2, np.where(cut, np.minimum(1.3 * radius, 0.5), radius))
+            turned, cut = step * last < 0, np.abs(step) > radius
+            radius = np.where(turned, radius / 2, np.where(cut, np.minimum(1.3 * radius, widest), radius))
             target = np.clip(at + np.clip(step, -radius, radius), low, high)
             last = target - at
             before = states.copy()

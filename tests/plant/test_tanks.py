@@ -5,6 +5,7 @@ from loopsim import Boundary, Demand, Fluid, InputError, Node, PressureTank, Res
 from loopsim.components.expansion import ExpansionVessel, ThermalExpansion
 from loopsim.components.open_tanks import OpenTank
 from loopsim.components.storage import StorageTank
+from loopsim.components.tank_valves import FloatValve
 
 COLD, HOT = 999.70, 971.79
 """The density of water at 10 and at 80 °C."""
@@ -34,6 +35,21 @@ def test_an_open_tank_mixes_what_falls_in_and_spills_the_excess():
     assert temperature == pytest.approx([50 - 40 / 1.5, 30, 50 - 20 * np.exp(-0.5)], abs=0.01)
     assert spilled[-1] == pytest.approx(1e-3, rel=1e-4)
     assert "overflows" in result.warnings[0]
+
+
+@pytest.mark.parametrize("band", [0.002, 0.1, 0.5])
+@pytest.mark.parametrize("opening", [0.01, 0.3, 0.9])
+def test_a_cistern_rests_where_its_float_valve_passes_the_draw_off(opening, band):
+    parts = [
+        Fluid(density=999.1),
+        Boundary("mains", node="a", pressure="4 bar", temperature=10),
+        FloatValve("float", from_="a", to="b", kvs=3, level="tank.level", shut_level=1.4, band=band),
+        OpenTank("tank", inlet="b", node="c", area=1, height=2),
+        Demand("garden", node="c", flow=opening * 3 * np.sqrt(4) / 3600),
+    ]
+    scenario = Scenario(parts, duration=600)
+    assert scenario.solve().steady
+    assert scenario.simulate()["tank.level"] == pytest.approx(1.4 - opening * band, abs=1e-3 * band)
 
 
 def standing_tank(duration, **keys):
