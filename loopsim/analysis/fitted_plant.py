@@ -10,6 +10,7 @@ from loopsim.components import Component, Pid, Process, Schedule
 from loopsim.formats.logs.log import Trend
 from loopsim.scenario.scenario import Scenario
 from loopsim.scenario.writing import dumps
+from loopsim.units.quantity import with_unit
 
 FIRST_LINE = "# Fitted by loopsim identify."
 
@@ -86,6 +87,4 @@ def _rate(unit: str, integrating: bool) -> str:
 
 
 def _text(value: float, unit: str, digits: int = 4) -> str:
-    number = np.format_float_positional(value, digits, fractional=False, trim="-")
-    # A fourth decimal keeps 1.234 from being taken for thousands.
-    return f"{number}{'0' * (len(number.partition('.')[2]) == 3)} {unit}".strip()
+    return with_unit(np.format_float_positional(value, digits, fractional=False, trim="-"), unit)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Literal, get_args
 
 from loopsim.analysis.confirmation import Exam
@@ -20,7 +21,7 @@ from loopsim.analysis.step_tests import held
 from loopsim.analysis.trials import Bench, Station, Trial
 from loopsim.errors import Fault, InputError, quoted, suggest
 from loopsim.scenario.scenario import Scenario
-from loopsim.units.measures import NUMBER
+from loopsim.units.measures import NUMBER, SHARE
 from loopsim.units.quantity import plain
 
 LOADS = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
@@ -170,9 +171,14 @@ def _survey(
             "the plant hunts even with this controller in manual. Tune the other loops first, from the inside out."
         )
         raise InputError(Fault(message, loop.name))
-    if len({station.response.action for station in found}) > 1:
-        message = "its output raises the measurement at some loads and lowers it at others. Narrow them with --loads."
-        raise InputError(Fault(message, loop.name))
+    for lower, higher in pairwise(found):
+        if lower.response.action != higher.response.action:
+            between = " and ".join(SHARE.show(station.load or 0.0, digits=2) for station in (lower, higher))
+            message = (
+                f"between {between} load, its output starts to move the measurement the other way, so no settings hold "
+                "at all loads. Look for a flow that reverses, as through an oversized valve, or tune for fewer loads."
+            )
+            raise InputError(Fault(message, loop.name))
     return source, found, [row for row in rows if not row.reached]
 
 

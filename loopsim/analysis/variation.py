@@ -16,7 +16,7 @@ from loopsim.scenario.reading import read_setting
 from loopsim.scenario.scenario import Scenario
 from loopsim.scenario.writing import toml_value
 from loopsim.units.measures import NUMBER, Measure, System
-from loopsim.units.quantity import Quantity, read_quantity
+from loopsim.units.quantity import Quantity, read_quantity, with_unit
 
 MOST_CASES = 10_000_000
 
@@ -259,6 +259,4 @@ def _draw(law: str, parts: list[str]) -> Draw:
 
 
 def _written(number: float, unit: str) -> str:
-    digits = f"{number:.7g}"
-    # A fourth decimal keeps 1.234 from being taken for thousands.
-    return f"{digits}{'0' * bool(re.fullmatch(r'-?[0-9]+[.][0-9]{3}', digits))} {unit}".strip()
+    return with_unit(f"{number:.7g}", unit)

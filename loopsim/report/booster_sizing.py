@@ -13,6 +13,7 @@ from loopsim.report.figures import BLUE, GREEN, GREY, ORANGE, RED, drawing, labe
 from loopsim.sizing.boosters.storage import StorageSizing
 from loopsim.sizing.boosters.tanks import AIR_SHARE, TankSizing
 from loopsim.units.measures import PRESSURE, VOLUME, Measure, System, time_unit
+from loopsim.units.quantity import with_unit
 from loopsim.units.water_supply import LARGE_VOLUME, TAP_FLOW
 
 if TYPE_CHECKING:
@@ -67,9 +68,7 @@ def tank_check(tank: TankSizing, system: System = "metric") -> Scenario:
     from loopsim.scenario.scenario import Scenario
 
     def text(value: float, measure: Measure) -> str:
-        digits = f"{measure.convert(value, system):.6g}"
-        # A fourth decimal keeps 1.234 from being taken for thousands.
-        return f"{digits}{'0' * (len(digits.partition('.')[2]) == 3)} {measure.unit(system)}"
+        return with_unit(f"{measure.convert(value, system):.6g}", measure.unit(system))
 
     volume, middle = tank.commercial_volume or tank.volume, (tank.cut_in + tank.cut_out) / 2
     shut_off = max(1.25 * tank.cut_out, tank.cut_out + 2 * (tank.cut_out - tank.cut_in))

@@ -79,7 +79,7 @@ def comparison_document(comparison: Comparison, system: System) -> Document:
         *(f"Assumed: {assumption}" for assumption in comparison.assumptions),
     ]
     own = (f"{case.label}: {warning}" for case in cases for warning in case.warnings)
-    return Document(comparison.title, blocks, [*comparison.warnings, *own])
+    return Document(comparison.title, blocks, [*comparison.warnings, *own], system)
 
 
 def _swing(swing: float, span: Measure, system: System) -> str:

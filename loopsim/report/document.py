@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from loopsim.units.measures import Measure, System
+from loopsim.units.prose import with_us_values
 
 
 @dataclass(frozen=True)
@@ -28,11 +29,26 @@ Block: TypeAlias = Heading | Table | str
 
 @dataclass
 class Document:
-    """A title, then headings, tables and paragraphs, then warnings."""
+    """A title, then headings, tables and paragraphs, then warnings.
+
+    Messages are written in metric units. In the US `system` they get US values too, by preference in the `measures`.
+    """
 
     title: str
     blocks: list[Block] = field(default_factory=list)
     warnings: Sequence[str] = ()
+    system: System = "metric"
+    measures: Sequence[Measure] = ()
+
+    def __post_init__(self) -> None:
+        self.blocks = [self._told(block) if isinstance(block, str) else block for block in self.blocks]
+        self.warnings = list(map(self._told, self.warnings))
+
+    def _told(self, text: str) -> str:
+        return with_us_values(text, self.measures) if self.system == "us" else text
+
+    def add_warnings(self, before: Iterable[str], after: Iterable[str] = ()) -> None:
+        self.warnings = list(dict.fromkeys(map(self._told, [*before, *self.warnings, *after])))
 
 
 def cell(value: float | None, measure: Measure, system: System, digits: int = 3, *, signed: bool = False) -> str:

@@ -33,4 +33,4 @@ def epanet_document(state: EpanetState, system: System) -> Document:
         Table(["Node", "Kind", "Head", "Pressure", "Demand"], nodes, 2),
         Table(["Link", "Kind", "Status", "Flow", "Velocity", "Head loss"], links, 3),
     )
-    return Document(state.title, ["The state at time zero.", *tables], state.warnings)
+    return Document(state.title, ["The state at time zero.", *tables], state.warnings, system)

@@ -252,7 +252,7 @@ def replay_document(played: Replay, system: System) -> Document:
     headings = ["Simulated", "Logged", "Difference\n(rms)", "Mean", "Largest", "Movement\nexplained"]
     driven = ", ".join(f"{each.target} by {each.column}" for each in played.driven)
     blocks: list[Block] = [f"Against {played.log.name}. Driven: {driven}.", Table(headings, rows, labels=2)]
-    return Document(played.result.scenario.title, [*blocks, *_notes(played.notes)], played.warnings)
+    return Document(played.result.scenario.title, [*blocks, *_notes(played.notes)], played.warnings, system)
 
 
 def replay_data(played: Replay) -> dict[str, Any]:

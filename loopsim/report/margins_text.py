@@ -47,7 +47,7 @@ def margins_document(title: str, found: Margins, by_load: MarginsByLoad | None, 
     if rows_outrun and not found.outruns_motor:
         loads = list(dict.fromkeys(percent(row.held.load) for row in rows_outrun))
         warnings.append(f"at {listed(loads)} load {_outrun(loop)}")
-    return Document(title, blocks, warnings)
+    return Document(title, blocks, warnings, system)
 
 
 def _outrun(loop: Loop) -> str:

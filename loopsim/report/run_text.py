@@ -29,14 +29,14 @@ def run_document(result: Result, figures: Iterable[LoopFigures], signals: Sequen
             shown = (values[0], values[-1], values.min(), values.max())
             rows.append([name, *(cell(value, result.scenario.signals[name], system, 4) for value in shown)])
         blocks.append(Table(["Signal", "At the start", "At the end", "Lowest", "Highest"], rows))
-    return Document(result.scenario.title, blocks, result.warnings)
+    return Document(result.scenario.title, blocks, result.warnings, system)
 
 
 def step_document(test: StepTest, system: System) -> Document:
     response, loop, result = test.response, test.loop, test.result
     if isinstance(response, Response):
         blocks = _loop_blocks(result, LoopFigures(loop, (response,)), system)
-        return Document(result.scenario.title, blocks, step_warnings(test))
+        return Document(result.scenario.title, blocks, step_warnings(test), system)
     change = cell(response.output_change, SHARE, system, signed=True)
     rows = [
         ("Measurement before", cell(response.initial_value, loop.measure, system, 4)),
@@ -54,7 +54,9 @@ def step_document(test: StepTest, system: System) -> Document:
     elif response.settling_time is None:
         note += " The run ends before the plant has settled."
     table = Table(["", f"Output {change}"], [row for row in rows if row[1] != "–"])
-    return Document(result.scenario.title, [Heading(f"{_title(loop)}, in manual"), table, note], step_warnings(test))
+    return Document(
+        result.scenario.title, [Heading(f"{_title(loop)}, in manual"), table, note], step_warnings(test), system
+    )
 
 
 def taken_as_off(switches: tuple[str, ...]) -> str:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import is_dataclass
 from typing import Any, get_type_hints
 
 from loopsim.report.document import Block, Document, Heading, Table, cell
 from loopsim.sizing.calculator import Shown, Sizing
-from loopsim.units.measures import System
+from loopsim.units.measures import Measure, System
 
 
 def shown_fields(kind: type) -> dict[str, Shown]:
@@ -25,7 +26,14 @@ def sizing_document(title: str, result: Sizing, system: System) -> Document:
             rows.append((field_label(name, shown), _text(value, shown, system)))
     blocks: list[Block] = [*filter(None, [result.finding(system)]), *([Table([], rows)] if rows else []), *tables]
     blocks += [f"Method: {result.method}", *(f"Assumed: {assumption}" for assumption in result.assumptions)]
-    return Document(title, blocks, result.warnings)
+    return Document(title, blocks, result.warnings, system, list(_measures(result)))
+
+
+def _measures(record: Any) -> Iterator[Measure]:
+    for name, shown in shown_fields(type(record)).items():
+        value = getattr(record, name)
+        is_table = isinstance(value, tuple) and value and is_dataclass(value[0])
+        yield from _measures(value[0]) if is_table else [shown.measure]
 
 
 def records_table(records: tuple[Any, ...], system: System) -> Table:

@@ -57,7 +57,7 @@ def steady_document(state: SteadyState, system: System) -> Document:
     ]
     if rows:
         blocks.append(Table(["Signal", "Value"], rows))
-    return Document(scenario.title, blocks, state.warnings)
+    return Document(scenario.title, blocks, state.warnings, system)
 
 
 def _computed(component: Component) -> list[str]:

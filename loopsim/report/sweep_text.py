@@ -66,7 +66,7 @@ def sweep_document(sweep: Sweep, system: System) -> Document:
         told.append(f"in all, {failed:,} cases failed and {warned:,} have warnings. The CSV file lists them.")
     if count < header.count:
         told.append("this sweep is not finished. The command that began it goes on from the last case.")
-    return Document(header.title, blocks, [*sweep.warnings, *told])
+    return Document(header.title, blocks, [*sweep.warnings, *told], system)
 
 
 def write_sweep(sweep: Sweep, path: Path, system: System = "metric") -> None:

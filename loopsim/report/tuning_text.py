@@ -46,7 +46,7 @@ def tuning_document(tuning: Tuning, dialects: Sequence[Dialect], system: System,
         blocks += [Table([], [(name, f"{value} {unit}".strip()) for name, value, unit in entries])] if entries else []
         blocks += [dialect.remark] if dialect.remark else []
     blocks += [*_comparison(tuning, system, ranged), *_by_hand(tuning, system)]
-    return Document(best.scenario.title, blocks, tuning_warnings(tuning, system))
+    return Document(best.scenario.title, blocks, tuning_warnings(tuning, system), system)
 
 
 def _reasons(best: Recommendation, system: System, ranged: bool) -> list[str]:

@@ -18,6 +18,7 @@ from loopsim.scenario.reading import FORMAT
 from loopsim.scenario.scenario import Scenario
 from loopsim.scenario.settings import Run
 from loopsim.units.measures import NUMBER, Measure
+from loopsim.units.quantity import with_unit
 
 _BARE_NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?")
 
@@ -112,10 +113,7 @@ def _quantity(value: Any, measure: Measure) -> str:
         return value
     if not isinstance(value, Real) or measure.metric in ("", "Kv"):
         return toml_value(value)
-    digits = f"{measure.convert(float(value)):.12g}"
-    # A fourth decimal keeps 1.234 from being taken for thousands.
-    digits += "0" * bool(re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", digits))
-    return toml_value(f"{digits} {measure.metric}")
+    return toml_value(with_unit(f"{measure.convert(float(value)):.12g}", measure.metric))
 
 
 def _list(entries: Iterable[str]) -> str:

@@ -117,6 +117,11 @@ def read_quantity(value: object, wanted: Measure | None = None) -> Quantity:
     return Quantity(number, read_unit(spelling), spelling, text, warning)
 
 
+def with_unit(digits: str, unit: str) -> str:
+    """A quantity as `read_quantity` takes it. A fourth decimal keeps 1.234 from being taken for thousands."""
+    return f"{digits}{'0' * bool(_THOUSANDS.fullmatch(digits.lstrip('+-')))} {unit}".strip()
+
+
 def _advice(wanted: Measure | None) -> str:
     if wanted in (KV, NUMBER):
         return "Write a bare number, such as 1.5."

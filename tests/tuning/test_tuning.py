@@ -228,3 +228,10 @@ def test_a_slow_motor_does_not_make_the_setpoint_step_overshoot_far():
     best = loopsim.recommend(loopsim.example("air-heater"))
     assert (best.confirmed, best.limited_by) == (True, "actuator")
     assert loopsim.judge(best.scenario.simulate())["controller"].responses[0].overshoot < 0.4
+
+
+def test_a_gain_that_changes_its_sign_is_refused_with_the_loads_at_which_it_does():
+    # The shunt pump drives water backward through so large a mixing valve, until the valve is well open.
+    scenario = loopsim.example("boiler-house").replace({"mixer.kvs": 40})
+    with pytest.raises(loopsim.InputError, match=r"between 20 % and 60 % load.*a flow that reverses"):
+        loopsim.tune(scenario, loads=[0.2, 0.6])

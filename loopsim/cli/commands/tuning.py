@@ -17,7 +17,7 @@ from loopsim.cli.reports import Report, command_of
 from loopsim.errors import Fault, InputError, quoted
 from loopsim.formats.output import write_text
 from loopsim.units.measures import SHARE, System, ratio
-from loopsim.units.quantity import plain
+from loopsim.units.quantity import plain, with_unit
 
 if TYPE_CHECKING:
     from loopsim.analysis.tuning import Recommendation
@@ -219,9 +219,7 @@ def _write(source: Path, target: Path, best: Recommendation) -> None:
     measure, value = (ratio(SHARE, change), 1 / settings.band) if key == "gain" else (change, settings.band)
 
     def text(number: float, unit: str) -> str:
-        digits = f"{number:.5g}" if number < 1e5 else f"{number:.0f}"
-        # A fourth decimal keeps 1.234 from being taken for thousands.
-        return f"{digits}{'0' * (len(digits.partition('.')[2]) == 3)} {unit}".strip()
+        return with_unit(f"{number:.5g}" if number < 1e5 else f"{number:.0f}", unit)
 
     changes = {address.partition(".")[2]: new for address, new in settings.changes(before, name).items()}
     keys: dict[str, str | None] = {other: None for other, new in changes.items() if new is None}

@@ -89,7 +89,7 @@ def size_expansion(
         arm = constant * math.sqrt((outer_diameter or 0.0) * abs(growth) * share)
         return Loops(mounting, abs(growth) * share, _U_SHARE * arm, _U_SHARE * arm / 2, arm, _Z_SHARE * arm)
 
-    method, assumptions = f"the growth is {1e3 * coefficient:g} mm for each metre and kelvin.", []
+    method, assumptions = f"the growth is {1e3 * coefficient:g} mm/(m K).", []
     if outer_diameter:
         method += f" An L needs {constant:g} √(diameter × movement), a Z {_Z_SHARE} of that, and a U {_U_SHARE}."
         assumptions.append("the run is guided, and the arms are free to bend. This is no stress analysis.")

@@ -18,6 +18,7 @@ from loopsim.scenario.boosters import find_boosters
 from loopsim.scenario.scenario import Scenario
 from loopsim.scenario.writing import toml_value, written
 from loopsim.units.measures import KV, TEMPERATURE, Measure, System, show_number
+from loopsim.units.quantity import with_unit
 from loopsim.web.asks import FormAsk
 from loopsim.web.jobs.answers import Data
 from loopsim.web.jobs.plants import loop_of, original, scenario_of
@@ -104,10 +105,7 @@ def _text(given: Any, value: Any, measure: Measure | None, system: System) -> st
 
 
 def quantity_text(value: float, measure: Measure, system: System) -> str:
-    digits = show_number(measure.convert(value, system), 5)
-    # A fourth decimal keeps 1.234 from being taken for thousands.
-    padded = len(digits.partition(".")[2]) == 3 and not digits.lstrip("-").startswith("0")
-    return f"{digits}{'0' * padded} {_unit(measure, system)}".strip()
+    return with_unit(show_number(measure.convert(value, system), 5), _unit(measure, system))
 
 
 def _valves(scenario: Scenario, loop: Loop) -> list[Any]:

@@ -113,7 +113,8 @@ def tune(ask: LogAsk, progress: Progress) -> Data:
     aims |= {"noise": logged.noise, "least_delay": logged.least_delay}
     tuning = _tuned.of(ask, lambda: commissioning.tune(logged.scenario, **aims))
     document = tuning_document(tuning, reported_dialects(ask, tuning), ask.units, ranged=False)
-    document.blocks[:0], document.warnings = logged.notes, [*logged.found.warnings, *document.warnings]
+    document.blocks[:0] = logged.notes
+    document.add_warnings(logged.found.warnings)
     if ask.download:
         page = tuning_page(tuning, None, document, ask.units, from_log=True)
         return text_file(f"{ask.files[0].path.stem}-tune.html", page)

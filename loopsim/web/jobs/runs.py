@@ -61,7 +61,7 @@ def run(ask: RunAsk, progress: Progress) -> Data:
         return _download(ask, found, signals)
     document = run_document(result, [_from_zero(each, found.zero) for each in figures], signals, system)
     stability = _stability(found) if found.figures and found.figures.loop.setpoint else {}
-    document.warnings = list(dict.fromkeys([*found.notes, *document.warnings, *stability.pop("warnings", ())]))
+    document.add_warnings(found.notes, stability.pop("warnings", ()))
     unit, length = time_unit(float(result.time[-1]))
     return {
         "time": {"unit": unit, "length": length, "begin": -found.zero, "end": float(result.time[-1]) - found.zero},

@@ -50,7 +50,7 @@ def tune(ask: TuneAsk, progress: Progress) -> Data:
         ask, lambda: commissioning.tune(scenario, loop=loop_name(scenario, ask), **aims, progress=progress)
     )
     document = tuning_document(tuning, reported_dialects(ask, tuning), system)
-    document.warnings = [*scenario.warnings, *document.warnings]
+    document.add_warnings(scenario.warnings)
     if ask.download:
         return text_file(f"{ask.file.path.stem}-tune.html", tuning_page(tuning, scenario, document, system))
     return {**tuning_answer(tuning, document, system), "changes": _changes(scenario, tuning, system)}
