@@ -129,6 +129,10 @@ class Loads:
         if not self.emitters and not self.boxes:
             wanted = min(max(load, _INSIDE), 1 - _INSIDE)
             value = self._find(self._wanted_output, wanted)
+            if not self._regulates(value):
+                # The output jumps over this load, as where a booster set goes to sleep or starts another pump.
+                usable = [(abs(self.of(r[1]) - wanted), v) for v, r in self._rests.items() if r and self._regulates(v)]
+                _, value = min(usable, default=(0.0, value))
             if load > 1:
                 return self._held(load, value, "the output cannot pass 100 %")
         else:
@@ -185,12 +189,15 @@ class Loads:
         return scenario.with_components(*changed)
 
     def _held(self, asked: float, value: float | None, reason: str | None) -> Held:
-        rest = None if value is None else self._rest(value)
-        if rest is None or not rest[1].steady or abs(self._excess(rest[1])) > 1e-4:
+        if value is None or not self._regulates(value) or not (rest := self._rest(value)):
             return Held(asked, None, None, None, None, reason)
         load = self.of(rest[1]) if reason else asked
         reason = reason if abs(load - asked) > _NEAR_ENOUGH else None
         return Held(asked, load, value, rest[1][self.loop.output], rest[0], reason)
+
+    def _regulates(self, value: float) -> bool:
+        rest = self._rest(value)
+        return rest is not None and rest[1].steady and abs(self._excess(rest[1])) <= 1e-4
 
     def _excess(self, state: SteadyState) -> float:
         return beyond_limit(self._pid, state)

@@ -112,3 +112,10 @@ def test_zones_keep_their_setpoints():
     assert (figures.lowest_tap.name, figures.highest_tap.name) == ("floor_1", "floor_12")
     assert 2.7 * BAR < taps["floor_1"].highest <= 2.801 * BAR
     assert taps["floor_12"].highest == approx(5.8 * BAR - 999.5 * 9.80665 * 36, rel=0.01)
+
+
+def test_a_speed_that_the_set_sleeps_through_is_not_blamed_on_the_controllers_limit():
+    (row,) = loopsim.margins_by_load(loopsim.example("booster-variable-speed"), loads=[0.2]).rows
+    assert not row.held.at_limit
+    # With next to no flow, the pump's 7.5 bar fall to the setpoint's 5.2 with the square of its speed.
+    assert row.held.load == approx((5.2 / 7.5) ** 0.5, abs=0.015)
