@@ -10,7 +10,7 @@ setpoint. They are left near it, and `Plant.unsettled` names the component.
 
 from __future__ import annotations
 
-from itertools import product
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,7 +36,7 @@ class Search:
 
     def __init__(self, plant: Plant) -> None:
         self.plant, self.jacobian = plant, jacobian_of(plant)
-        self._lenient = False
+        self._lenient, self._astray = False, np.zeros(0, np.intp)
 
     def settle(self, held: Mask) -> None:
         model, states = self.plant.model, self.plant.states
@@ -46,16 +46,8 @@ class Search:
             if self._leap(held):
                 return None
             states[:] = start
-        attempts = [(model.controls | integrators, held)]
-        stores = np.isin(np.arange(len(held)), model.reservoirs) & ~held
-        if stores.any() and model.controls.any():
-            # An output that is tried on the way may leave a tank with no rest. Then the tanks are steered too.
-            attempts.append((model.controls | integrators | stores, held))
-        if integrators.any():
-            # A level that its loop cannot hold has no rest, and starts where it is.
-            attempts.append((model.controls, held | integrators))
         failures = []
-        for lenient, (slow, fixed) in product((False, True), attempts):
+        for lenient, (slow, fixed) in ((each, attempt) for each in (False, True) for attempt in self._attempts(held)):
             self._lenient = lenient
             try:
                 return self._steer(slow, fixed)
@@ -63,6 +55,22 @@ class Search:
                 failures.append(error)
                 states[:] = start
         raise failures[0]
+
+    def _attempts(self, held: Mask) -> Iterator[tuple[Mask, Mask]]:
+        """The states to steer and those to hold. Each pair is asked for only once the one before it has failed."""
+        model = self.plant.model
+        integrators, self._astray = model.integrators & ~held, np.zeros(0, np.intp)
+        yield model.controls | integrators, held
+        astray = np.isin(np.arange(len(held)), self._astray) & integrators
+        stores = np.isin(np.arange(len(held)), model.reservoirs) & ~held
+        if stores.any() and model.controls.any():
+            # An output that is tried on the way may leave a tank with no rest. Then the tanks are steered too.
+            yield model.controls | integrators | stores, held
+        # A level that its loop cannot hold has no rest, and starts where it is.
+        if astray.any() and (others := integrators & ~astray).any():
+            yield model.controls | others, held | astray
+        if integrators.any():
+            yield model.controls, held | integrators
 
     def _leap(self, held: Mask) -> bool:
         """Newton's method on all states at once, with the outputs' steps cut short. It is quick, and mostly enough."""
@@ -132,6 +140,7 @@ class Search:
             states += self._response(fixed, index, last)
             states[index] = target
             self._rest(fixed, before)
+        self._astray = index[np.abs(push) > 1e-9 * scales]
         owner = plant.model.cells[index[np.abs(np.where(free, push, 0.0)).argmax()]].owner
         if not (self._lenient and self._nothing_drifts(held)):
             raise SimulationError(f"no settled state was found for its loop. {_ADVICE}", plant.time, owner)

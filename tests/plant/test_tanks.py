@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from loopsim import Boundary, Demand, Fluid, InputError, Node, PressureTank, Resistance, Scenario, Schedule
+from loopsim import Boundary, Demand, Fluid, InputError, Node, PressureTank, Resistance, Scenario, Schedule, example
 from loopsim.components.expansion import ExpansionVessel, ThermalExpansion
 from loopsim.components.open_tanks import OpenTank
 from loopsim.components.storage import StorageTank
@@ -95,3 +95,9 @@ def test_warming_water_expands_into_a_pressure_tank():
     ]
     water = Scenario(parts, duration=700).simulate()["vessel.water_volume"]
     assert water[-1] - water[0] == pytest.approx(0.2 * (COLD - HOT) / 998.2, rel=5e-3)
+
+
+def test_a_tank_that_its_loop_cannot_hold_leaves_the_others_at_their_setpoints():
+    state = example("tank-level").replace({"i_valve.kvs": 3}).solve()
+    assert (state["p_tank.level"], state["pi_tank.level"]) == pytest.approx((2, 2), abs=1e-3)
+    assert [warning.partition(":")[0] for warning in state.warnings if "rest" in warning] == ["i_tank"]
