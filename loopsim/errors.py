@@ -69,5 +69,6 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 def quoted(value: object) -> str:
     """A user's value as it is echoed in a message: short, and free of control characters."""
-    text = "".join(c if c.isprintable() else " " for c in str(value)[:61])
+    if not (text := str(value)[:61]).isprintable():
+        text = "".join(c if c.isprintable() else " " for c in text)
     return f'"{text[:60]}…"' if len(text) > 60 else f'"{text}"'

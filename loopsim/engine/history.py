@@ -73,8 +73,8 @@ class Record:
         self, ends: list[float], steps: list[Step], unknowns: list[bytes], stretches: list[tuple[int, Array]]
     ) -> None:
         origins, widths, polynomials = zip(*steps, strict=True)
-        self.ends = np.append(self.ends, ends)
-        self._origins, self._widths = np.append(self._origins, origins), np.append(self._widths, widths)
+        new = np.fromiter((*ends, *origins, *widths), float).reshape(3, -1)
+        self.ends, self._origins, self._widths = np.concatenate(((self.ends, self._origins, self._widths), new), axis=1)
         lengths = np.fromiter(map(len, polynomials), np.intp)
         self._first_rows = np.append(self._first_rows, self._first_rows[-1] + np.cumsum(lengths))
         self._table.append(np.concatenate(polynomials))

@@ -162,15 +162,15 @@ class _Run:
         if afresh or solver is None or not solver.extend(end):
             solver, fresh = self._start(self.usual, time, plant.states, end), True
         watching, unknowns, stalled = self.events.watched, plant.unknowns, 0
-        states, add = plant.states.copy(), history.add
+        latest, add = plant.states[None].copy(), history.add
         while time < end:
             step = solver.step()
             if step is None or step[0] - time <= 1e-14 * time:
                 stalled += 1
                 if step is None or stalled > 200:
                     if fresh and solver is self.sturdy:
-                        raise self.trouble or self._failure(time, states, "the solver cannot follow it any further.")
-                    solver = self._start(self.sturdy if fresh else self.usual, time, states, end)
+                        raise self.trouble or self._failure(time, latest[0], "the solver cannot follow it any further.")
+                    solver = self._start(self.sturdy if fresh else self.usual, time, latest[0], end)
                     fresh, stalled, self.trouble = True, 0, None
                     continue
             if watching and (instant := self.events.locate(time, step[0], partial(self._visit, step))) is not None:
@@ -178,15 +178,16 @@ class _Run:
                 history.add(instant, step, unknowns)
                 self.solver = None
                 return instant
-            time, states = step[0], step[2][0]
+            time, _, latest = step
             add(time, step, unknowns)
             if history.count >= self.next_check:
+                states = latest[0]
                 self._check_in(time, states)
                 if history.count - self.last_jacobian > _MOST_STEPS_WITHOUT_JACOBIAN and time < end:
                     self._refresh(time, states)
                     if np.abs(self.jacobian.diagonal()).max() * step[1] > 0.1 and solver is not self.sturdy:
                         solver, fresh = self._start(self.sturdy, time, states, end), True
-        plant.states[:] = states
+        plant.states[:] = latest[0]
         return end
 
     def _is_at_rest(self, end: float) -> bool:

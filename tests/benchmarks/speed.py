@@ -53,6 +53,12 @@ def rerun(tolerance, scenario=HEATER):
     return scenario.replace({"controller.band": BAND, "run.tolerance": tolerance}).simulate()["duct_sensor"]
 
 
+def interpreted(tolerance):
+    """One of a model's first runs, before it is made into machine code."""
+    HEATER._model.steps_taken = 0
+    return rerun(tolerance)
+
+
 def from_file(tolerance):
     model._models.clear()
     return rerun(tolerance, loopsim.load(HEATER_FILE))
@@ -60,10 +66,9 @@ def from_file(tolerance):
 
 def heater():
     reference = by_hand.continuous(BAND, 1e-10)
-    race("air heater, run again, against solve_ivp", reference, rerun, lambda t: by_hand.continuous(BAND, t), 40)
-    race(
-        "air heater, from the file, against solve_ivp", reference, from_file, lambda t: by_hand.continuous(BAND, t), 20
-    )
+    cases = (("run again, still interpreted", interpreted), ("run again", rerun), ("from the file", from_file))
+    for title, run in cases:
+        race(f"air heater, {title}, against solve_ivp", reference, run, lambda t: by_hand.continuous(BAND, t), 40)
 
 
 def sampled():
