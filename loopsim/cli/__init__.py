@@ -11,6 +11,7 @@ import typer
 
 from loopsim import __version__
 from loopsim.cli import commands
+from loopsim.cli.interrupts import reliable_interrupts
 from loopsim.cli.options import flagged, flags_of
 from loopsim.errors import InputError, LoopsimError
 
@@ -69,7 +70,8 @@ def main(arguments: list[str] | None = None) -> None:
     if asked := [each for each in app.registered_commands if [_name(each)] == arguments[:1]]:
         app.registered_commands, app.registered_groups = asked, []
     try:
-        app(arguments, prog_name="loopsim")
+        with reliable_interrupts():
+            app(arguments, prog_name="loopsim")
     except InputError as error:
         faults = flagged(error.faults, _flags(app, arguments))
         print(*(f"Error: {fault}" for fault in faults), sep="\n", file=sys.stderr)

@@ -28,6 +28,29 @@ def announced(*arguments, **keys):
 Scenario.simulate = announced
 main(sys.argv[1:])
 """
+# Presses Ctrl-C while CasADi asks an argument for its shape, and then has much left to do.
+INSIDE_CASADI = """
+import signal, sys, time
+import casadi
+from loopsim import Scenario
+from loopsim.cli import main
+
+class Pressing(casadi.SX):
+    presses = [signal.SIGINT]
+    @property
+    def shape(self):
+        while self.presses:
+            signal.raise_signal(self.presses.pop())
+        return 1, 1
+
+def simulate(*_, **__):
+    casadi.vcat([Pressing(1.0), Pressing(2.0)])
+    for _ in range(0 if Pressing.presses else 1000):
+        time.sleep(0.01)
+    sys.exit("It was not stopped.")
+Scenario.simulate = simulate
+main(["run", "air-heater"])
+"""
 
 
 @contextmanager
@@ -76,6 +99,11 @@ def test_a_run_stops_while_it_computes(tmp_path, delay):
     with started(tmp_path, "-c", ANNOUNCING, "run", "air-heater", *long, "--csv", "out.csv") as process:
         interrupt(process, (tmp_path / "begun").exists, delay)
     assert names(tmp_path) == {"begun"}
+
+
+def test_casadi_does_not_swallow_it(tmp_path):
+    with started(tmp_path, "-c", INSIDE_CASADI) as process:
+        assert process.wait(120) == 130, process.stderr.read()
 
 
 def test_a_run_that_is_stopped_while_it_writes_leaves_the_old_file(tmp_path):
