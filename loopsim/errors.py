@@ -67,8 +67,12 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     return f"Choose from: {', '.join(names[:30])}{', …' if len(names) > 30 else '.'}"
 
 
+def printable(text: str) -> str:
+    """With a space for each control character."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+
+
 def quoted(value: object) -> str:
     """A user's value as it is echoed in a message: short, and free of control characters."""
-    if not (text := str(value)[:61]).isprintable():
-        text = "".join(c if c.isprintable() else " " for c in text)
+    text = printable(str(value)[:61])
     return f'"{text[:60]}…"' if len(text) > 60 else f'"{text}"'

@@ -14,6 +14,7 @@ from typing import Any
 
 from typer import style
 
+from loopsim.errors import printable
 from loopsim.report.document import Document, Heading, Table
 
 _PROGRESS_AFTER = 1.0
@@ -22,7 +23,7 @@ _PROGRESS_AFTER = 1.0
 def show(document: Document) -> None:
     """Users' text is printed as it is, but for control characters."""
     if document.title:
-        _styled(_clean(document.title), bold=True)
+        _styled(printable(document.title), bold=True)
     before: object = None
     for block in document.blocks:
         if not isinstance(before, Heading) and not (isinstance(block, str) and isinstance(before, str)):
@@ -33,14 +34,14 @@ def show(document: Document) -> None:
                 _styled("\n".join(headings), dim=True)
             print("\n".join(rows))
         elif isinstance(block, Heading):
-            _styled(_clean(block.text), bold=True)
+            _styled(printable(block.text), bold=True)
         else:
-            print(_clean(block))
+            print(printable(block))
         before = block
     if document.warnings:
         print()
     for warning in document.warnings:
-        _styled(f"Warning: {_clean(warning)}", fg="yellow")
+        _styled(f"Warning: {printable(warning)}", fg="yellow")
 
 
 def _styled(text: str, **look: Any) -> None:
@@ -49,17 +50,13 @@ def _styled(text: str, **look: Any) -> None:
     print(style(text, **look) if sys.stdout.isatty() and not plain else text)
 
 
-def _clean(text: str) -> str:
-    return "".join(c if c.isprintable() else " " for c in text)
-
-
 def _lines(table: Table) -> tuple[list[str], list[str]]:
     """Cells are never cut or wrapped: half a number is worse than a long line."""
     parts = [heading.split("\n") for heading in table.headings]
     top = [
         [part[line] if line < len(part) else "" for part in parts] for line in range(max(map(len, parts), default=0))
     ]
-    grid = [[_clean(text) for text in row] for row in (*top, *table.rows)]
+    grid = [[printable(text) for text in row] for row in (*top, *table.rows)]
     widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
 
     def line(row: list[str]) -> str:
@@ -91,13 +88,13 @@ def show_json(value: Any) -> None:
 
 def name_files(*paths: object) -> None:
     """Says which files were written. None stands for one that was not asked for."""
-    if written := [_clean(str(path)) for path in paths if path]:
+    if written := [printable(str(path)) for path in paths if path]:
         print(f"\nWrote {' and '.join(written)}")
 
 
 def note(text: str) -> None:
     """A remark on the work, which stays out of the results."""
-    print(_clean(text), file=sys.stderr)
+    print(printable(text), file=sys.stderr)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import casadi
 
-from loopsim.engine.kernels import NOTHING, column, compiled, squares
+from loopsim.engine.kernels import NOTHING, column, compiled
 from loopsim.engine.native import native
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ class Dynamics:
         self.refined, self.constants = refined, None
         rates, arguments = model.expressions["rates"], [model.variables, NOTHING]
         name, matrix = ("jacobian", model.jacobian) if model.is_small else ("derivatives", model.derivatives[0])
-        results = [*model.newton_step, rates, squares(rates) / _RUNAWAY**2, matrix]
+        results = [*model.newton_step, rates, casadi.sumsqr(rates) / _RUNAWAY**2, matrix]
         with _unsimplified() if refined else nullcontext():
             if refined and model.parameters.stop > model.parameters.start:
                 results, symbols, constants = casadi.extract_parametric(results, model.variables[model.parameters])

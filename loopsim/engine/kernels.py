@@ -30,11 +30,6 @@ def entries(stacked: Value) -> list[Value]:
     return [quick(entry) for entry in stacked.elements()]
 
 
-def squares(stacked: Value) -> Value:
-    """The sum of the squares of a column's entries."""
-    return quick(casadi.sumsqr(stacked))
-
-
 def compiled(arguments: Sequence[Value], *results: Value, merged: bool = False) -> Any:
     """`merged` works out an expression that repeats only once, and takes far longer to make."""
     return casadi.Function("kernel", list(arguments), list(results), {"cse": merged})

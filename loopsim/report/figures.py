@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from loopsim.errors import Fault, InputError
+from loopsim.errors import Fault, InputError, printable
 from loopsim.formats.output import check_writable, writing
 from loopsim.units.measures import Measure, System
 
@@ -54,7 +54,7 @@ def drawing(title: str, height: float, width: float = 9.0) -> Iterator[Figure]:
 
     with mpl.rc_context({**_STYLE, "axes.prop_cycle": cycler(color=COLOURS)}):
         figure = Figure(figsize=(width, height), layout="constrained")
-        shown = "".join(c if c.isprintable() else " " for c in title[:200])
+        shown = printable(title[:200])
         figure.suptitle(textwrap.fill(shown, int(9 * width)), x=0.01, ha="left", fontsize=13, fontweight="bold")
         yield figure
 

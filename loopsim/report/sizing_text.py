@@ -20,7 +20,7 @@ def sizing_document(title: str, result: Sizing, system: System) -> Document:
     rows, tables = [], list[Block]()
     for name, shown in shown_fields(type(result)).items():
         value = getattr(result, name)
-        if isinstance(value, tuple) and value and is_dataclass(value[0]):
+        if _is_table(value):
             tables += [Heading(field_label(name, shown)), records_table(value, system)]
         elif value is not None and value != ():
             rows.append((field_label(name, shown), _text(value, shown, system)))
@@ -32,8 +32,11 @@ def sizing_document(title: str, result: Sizing, system: System) -> Document:
 def _measures(record: Any) -> Iterator[Measure]:
     for name, shown in shown_fields(type(record)).items():
         value = getattr(record, name)
-        is_table = isinstance(value, tuple) and value and is_dataclass(value[0])
-        yield from _measures(value[0]) if is_table else [shown.measure]
+        yield from _measures(value[0]) if _is_table(value) else [shown.measure]
+
+
+def _is_table(value: Any) -> bool:
+    return isinstance(value, tuple) and bool(value) and is_dataclass(value[0])
 
 
 def records_table(records: tuple[Any, ...], system: System) -> Table:
