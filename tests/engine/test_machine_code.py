@@ -10,7 +10,6 @@ import loopsim
 from loopsim.engine import model, native
 
 MADE_HERE = (sys.platform, platform.machine()) == ("linux", "x86_64")
-needs_machine_code = pytest.mark.skipif(not MADE_HERE, reason="machine code is made only on Linux for x86-64")
 
 
 @pytest.fixture
@@ -27,19 +26,17 @@ def run(monkeypatch):
     return run
 
 
-@needs_machine_code
 @pytest.mark.parametrize("name", ["air-heater", "booster", "circuit-mixing", "dead-time"])
 def test_machine_code_gives_the_same_numbers_to_the_last_bit(run, name):
     interpreted, kinds = run(name, np.inf)
     assert kinds == {False}
-    assert run(name, -1) == (interpreted, {True})
+    assert run(name, -1) == (interpreted, {MADE_HERE})
 
 
-@needs_machine_code
 @pytest.mark.parametrize("most_dense", [0, 200])
 def test_a_run_goes_over_to_machine_code_on_its_way_without_a_trace(run, monkeypatch, most_dense):
     monkeypatch.setattr(model, "MOST_DENSE", most_dense)
-    assert run("circuit-mixing", 1) == (run("circuit-mixing", np.inf)[0], {True})
+    assert run("circuit-mixing", 1) == (run("circuit-mixing", np.inf)[0], {MADE_HERE})
 
 
 def test_a_model_that_is_run_often_gives_the_same_numbers_without_llvmlite(run, monkeypatch):
@@ -48,9 +45,8 @@ def test_a_model_that_is_run_often_gives_the_same_numbers_without_llvmlite(run, 
     assert run("circuit-mixing", -1) == (run("circuit-mixing", np.inf)[0], {False})
 
 
-@needs_machine_code
 def test_an_operation_that_comes_out_wrong_turns_machine_code_off(monkeypatch):
-    assert native.is_available.__wrapped__()
+    assert native.is_available.__wrapped__() == MADE_HERE
     monkeypatch.setitem(native._CODE, casadi.OP_FMIN, native._CODE[casadi.OP_FMAX])
     assert not native.is_available.__wrapped__()
 
